@@ -1,4 +1,4 @@
-"""Speed and peak memory of train, predict and replay: python -m tests.bench.lab DATA
+"""Speed and peak memory of the commands that read histories: python -m tests.bench.lab DATA
 
 DATA is a folder of Parquet files with Backblaze's columns. Each command runs as a user runs it,
 from start to exit, on these inputs:
@@ -6,9 +6,11 @@ from start to exit, on these inputs:
   tenth      a tenth of the drives
   full       the files as they are
   full-x10   ten copies of them under new serial numbers
-  daily      the tenth filed by date, as Backblaze publishes, which suits the reader least
-  daily-x10  ten copies of it under new serial numbers
+  daily      the files in order of date, as Backblaze publishes, which suits the reader least
+  daily-x10  ten copies of those under new serial numbers
   zip        30 days of the last file as a zip of daily CSV files, widened to Backblaze's size
+
+The two x10 inputs take over an hour on 45 million rows, and run only when named.
 """
 
 import argparse
@@ -18,14 +20,13 @@ import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
 from scrubd.cli.table import print_table
-from scrubd.lab.data import sql
+from tests.bench.lab_inputs import INPUTS, prepare
 from tests.support.programs import BIN
 
 COMMANDS = {
@@ -33,8 +34,9 @@ COMMANDS = {
     "predict-csv": ["predict", "--out", "risks.csv"],
     "replay": ["replay", "--policy", "risk", "--out", "intervals.parquet"],
     "train": ["train", "--out", "error.model"],
+    "evaluate": ["evaluate", "baseline"],
 }
-INPUTS = ("tenth", "full", "full-x10", "daily", "daily-x10", "zip")
+USUAL_INPUTS = [name for name in INPUTS if not name.endswith("-x10")]
 TENFOLD = {"full": "tenth", "full-x10": "full", "daily-x10": "daily"}
 TARGET_ROWS_PER_SECOND, TARGET_TRAIN_SECONDS, TARGET_MIB = 500_000, 900, 4096
 
@@ -45,46 +47,6 @@ class Run(NamedTuple):
     cpu_seconds: float
     peak_mib: float
     scratch_mib: float
-
-
-def prepare_zip(file, folder):
-    """90 attributes in all, of which 25 have values."""
-    padding = ", ".join(
-        f"{value if number < 35 else 'NULL'} AS smart_{number}_{kind}"
-        for number in range(20, 100)
-        for kind, value in (("normalized", 100), ("raw", f"hash(serial_number, {number}) % 99999"))
-    )
-    path, rows, table = folder / "quarter.zip", 0, sql.read_parquet([file])
-    with sql.connect(folder) as db, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for (day,) in db.execute(f"SELECT DISTINCT date FROM {table} ORDER BY 1").fetchall()[:30]:
-            select = f"SELECT *, {padding} FROM {table} WHERE date = '{day}'"
-            rows += db.execute(f"COPY ({select}) TO {sql.text(folder / 'day.csv')}").fetchone()[0]
-            archive.write(folder / "day.csv", f"quarter/{day}.csv", compresslevel=1)
-    return [path], rows
-
-
-def prepare(name, files, folder):
-    """The input's files, and its number of rows."""
-    if name == "zip":
-        return prepare_zip(files[-1], folder)
-    with sql.connect(folder, os.cpu_count()) as db:
-        made = []
-        for number, file in enumerate([] if name == "full" else files):
-            rows = f"FROM {sql.read_parquet([file])} WHERE hash(serial_number) % 10 = 0"
-            if name == "full-x10":
-                serial = "REPLACE ('{}-' || serial_number AS serial_number)"
-                copies = (f"SELECT * {serial.format(n)} FROM original" for n in range(10))
-                original = f"original AS NOT MATERIALIZED (FROM {sql.read_parquet([file])})"
-                rows = f"WITH {original} {' UNION ALL '.join(copies)}"
-            elif name != "tenth":
-                copies = 10 if name == "daily-x10" else 1
-                rows = f"""
-                    SELECT original.* REPLACE (serial_number || '-' || copy AS serial_number)
-                    FROM ({rows}) AS original, range({copies}) AS copies(copy) ORDER BY date"""
-            made.append(folder / f"{name}-{number}.parquet")
-            db.execute(f"COPY ({rows}) TO {sql.text(made[-1])}")
-        paths = made or files
-        return paths, db.execute(f"SELECT count(*) FROM {sql.read_parquet(paths)}").fetchone()[0]
 
 
 def resident_bytes(process):
@@ -121,7 +83,7 @@ def measure(arguments, rows, folder):
 
 
 def verdict(command, run):
-    if command == "train":
+    if command in ("train", "evaluate"):
         quick = run.seconds < TARGET_TRAIN_SECONDS
     else:
         quick = run.rows / run.seconds >= TARGET_ROWS_PER_SECOND
@@ -151,8 +113,9 @@ def main():
     )
     parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=COMMANDS)
-    parser.add_argument("--inputs", nargs="+", choices=INPUTS, default=INPUTS)
+    parser.add_argument("--inputs", nargs="+", choices=INPUTS, default=USUAL_INPUTS)
     parser.add_argument("--jobs", default="2", help="default: 2, as the targets assume")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the inputs for later runs")
     options = parser.parse_args()
     files = sorted(options.data.resolve().glob("*.parquet"))
     if not files:
@@ -160,7 +123,7 @@ def main():
     runs = {}
     for name in options.inputs:
         with tempfile.TemporaryDirectory() as folder:
-            paths, rows = prepare(name, files, Path(folder))
+            paths, rows = prepare(name, files, (options.keep or Path(folder)).resolve())
             for command in options.commands:
                 arguments = [*COMMANDS[command], *paths, "--jobs", options.jobs]
                 runs[command, name] = measure(arguments, rows, folder)
