@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scrubd.columns import LOCATION_COLUMNS
 from scrubd.lab.data import sql
@@ -68,12 +68,20 @@ def list_drives(
             GROUP BY ALL
         ) GROUP BY serial_number"""
     drives, repeats = [], 0
-    for serial, n, rows, begin, end, failed, simulated, *known in db.execute(query).fetchall():
+    # This list is what grows with the data, and one copy of each value halves it.
+    copies: dict[Any, Any] = {}
+    for serial, n, rows, begin, end, failed, simulated, *known in sql.rows(db, query):
         model, protocol, spins, *location = known
         rotational = None if spins is None else float(spins) == 1
         if rotational is None and _SOLID_STATE.search(model or ""):
             rotational = False
-        facts = bool(failed), bool(simulated), protocol, rotational, tuple(location)
-        drives.append(Drive(serial, model or "", rows, begin, end, *facts))
+        model, rows, begin, end, protocol, place = (
+            copies.setdefault(value, value)
+            for value in (model or "", rows, begin, end, protocol, tuple(location))
+        )
+        facts = bool(failed), bool(simulated), protocol, rotational, place
+        drives.append(Drive(serial, model, rows, begin, end, *facts))
         repeats += n - rows
-    return sorted(drives, key=lambda drive: (drive.host or "", drive.serial)), repeats
+    drives.sort(key=lambda drive: drive.serial)
+    drives.sort(key=lambda drive: drive.host or "")
+    return drives, repeats

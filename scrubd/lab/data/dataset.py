@@ -65,7 +65,7 @@ class Dataset:
             )
         self.columns = frozenset[str]().union(*(staged.numbers for staged in self._staged))
         self._ready = self.columns if columns is None else frozenset(columns)
-        self._files_of: dict[str, tuple[Path, ...]] | None = None
+        self._files_of: dict[str, list[Path]] | None = None
 
     @property
     def rows(self) -> int:
@@ -149,17 +149,19 @@ class Dataset:
 
     def _files_for(self, group: list[Drive]) -> list[Path]:
         if self._files_of is None:
-            self._files_of = self._locate_drives()
+            self._files_of = self._regroup_if_scattered()
+        if not self._files_of:
+            return [staged.path for staged in self._staged]
         places = {id(files): files for files in (self._files_of[d.serial] for d in group)}
         return [file for files in places.values() for file in files]
 
-    def _locate_drives(self) -> dict[str, tuple[Path, ...]]:
-        files = tuple(staged.path for staged in self._staged)
+    def _regroup_if_scattered(self) -> dict[str, list[Path]]:
+        """Each drive's new files, or nothing if the staged ones will do."""
+        files = [staged.path for staged in self._staged]
         groups = grouping.group_drives(self.drives, PARTITION_ROWS)
         with sql.connect(self.scratch, local_jobs()) as db:
-            if grouping.is_scattered(db, files, groups):
-                folder = Path(tempfile.mkdtemp(dir=self.scratch))
-                places = list(map(tuple, grouping.regroup(db, files, groups, self._ready, folder)))
-            else:
-                places = [files] * len(groups)
+            if not grouping.is_scattered(db, files, groups):
+                return {}
+            folder = Path(tempfile.mkdtemp(dir=self.scratch))
+            places = grouping.regroup(db, files, groups, self._ready, folder)
         return {d.serial: place for group, place in zip(groups, places, strict=True) for d in group}

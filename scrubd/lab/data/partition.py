@@ -66,6 +66,7 @@ class Partition:
         serials = [drive.serial for drive in self.drives]
         relation = sql.read_parquet(self.files)
         with sql.connect() as db:
+            db.execute("SET parquet_metadata_cache = true")  # a large file's footer is slow to read
             present = sql.column_types(db, relation)
             selected = [
                 "wanted.number AS disk",

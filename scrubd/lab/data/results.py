@@ -51,6 +51,8 @@ class _Writer:
         db.execute("SET pandas_analyze_sample = 0")  # the serials are text; looking needs pandas
         self._parts: list[Path] = []
         self._rows = 0  # waiting
+        self._serials: Sequence[str] = []
+        self._cells = np.empty(0, object)
         none = np.empty(0, np.int32)
         self._waiting = [Results([], none, none, dict.fromkeys(names, np.empty(0)))]
         if as_csv:
@@ -76,12 +78,18 @@ class _Writer:
                 "(FORMAT parquet, COMPRESSION zstd)"
             )
 
+    def _cells_for(self, serials: Sequence[str]) -> NDArray[np.object_]:
+        """Kept from batch to batch, since replay's all come with the whole fleet's serials."""
+        if serials is not self._serials:
+            cells = [formulas.defuse(s) if self._as_csv else s for s in serials]
+            self._serials, self._cells = serials, np.array(cells, dtype=object)
+        return self._cells
+
     def _flush(self) -> None:
         pieces, self._waiting, self._rows = self._waiting, [], 0
         arrays = {name: np.concatenate([p.columns[name] for p in pieces]) for name in self._names}
-        serials = [formulas.defuse(s) if self._as_csv else s for s in pieces[-1].serials]
         disk = np.concatenate([piece.disk for piece in pieces])
-        arrays["serial_number"] = np.array(serials, dtype=object)[disk]
+        arrays["serial_number"] = self._cells_for(pieces[-1].serials)[disk]
         arrays["day"] = np.concatenate([piece.day for piece in pieces])
         part = self._draft.with_name(f"part-{len(self._parts)}")
         form = "csv, HEADER false" if self._as_csv else "parquet, DICTIONARY_SIZE_LIMIT 0"

@@ -4,6 +4,7 @@ import glob
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -40,6 +41,13 @@ def connect(scratch: Path | None = None, threads: int = 1) -> Iterator[Connectio
 
 def cause(error: duckdb.Error) -> str:
     return str(error).partition("\n")[0]
+
+
+def rows(db: Connection, query: str) -> Iterator[tuple[Any, ...]]:
+    """A long result, a little at a time."""
+    result = db.execute(query)
+    while batch := result.fetchmany(10_000):
+        yield from batch
 
 
 def text(value: object) -> str:

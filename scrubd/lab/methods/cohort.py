@@ -91,13 +91,16 @@ def gather(dataset: Dataset, recipe: Recipe, more_columns: Sequence[str] = ()) -
     if not partitions:
         raise ScrubdError("the data has no ATA hard disks")
     kept: list[Cohort] = []
-    sizes, limits = np.zeros(len(STRATA)), np.ones(len(STRATA))
+    sizes, limits, new_rows = np.zeros(len(STRATA)), np.ones(len(STRATA)), 0
     for part, counted, part_limits in map_partitions(partial(_read, recipe), partitions, "Reading"):
         sizes += counted
         limits = np.minimum(limits, part_limits)
-        kept.append(part)
-        limits = np.minimum(limits, _limits(kept, recipe))
-        kept = [_within(limits, cohort, recipe) for cohort in kept]
+        kept.append(_within(limits, part, recipe))
+        new_rows += len(kept[-1].history)
+        # Thinning goes over all that is kept, so it waits until there is much to drop.
+        if new_rows > recipe.sample_rows / 2:
+            limits, new_rows = _thin(kept, limits, recipe), 0
+    _thin(kept, limits, recipe)
     history = _joined([cohort.history for cohort in kept])
     stratum = _strata(Cohort(history, np.ones(len(history.serials))), recipe)
     return Cohort(history, sizes[stratum] / np.bincount(stratum)[stratum])
@@ -117,6 +120,14 @@ def _read(
     limits = _limits([cohort], recipe)
     sizes = np.bincount(_strata(cohort, recipe), minlength=len(STRATA))
     return _within(limits, cohort, recipe), sizes, limits
+
+
+def _thin(kept: list[Cohort], limits: NDArray[np.float64], recipe: Recipe) -> NDArray[np.float64]:
+    """Drops in place the drives that their strata have no room for, and gives the new limits."""
+    limits = np.minimum(limits, _limits(kept, recipe))
+    for number, cohort in enumerate(kept):
+        kept[number] = _within(limits, cohort, recipe)
+    return limits
 
 
 def _strata(cohort: Cohort, recipe: Recipe) -> NDArray[np.intp]:

@@ -78,12 +78,14 @@ class ArrayPasses:
         )
 
     def _meet_failures(self, fleet: Fleet) -> None:
-        for array in np.unique(self._array[fleet.failing]):
-            alive = np.setdiff1d(
-                np.flatnonzero((self._array == array) & fleet.news.sampled), fleet.failing
-            )
-            days = self._member_days[alive]
-            days = days[~np.isnan(days)]
-            self.survivors[array] += len(days)
-            # These are yesterday's figures, and the failure came some time since.
-            self.survivor_days[array] += np.sum(days + 0.5)
+        if not len(fleet.failing):
+            return
+        struck = np.zeros(len(self.survivors), bool)
+        struck[self._array[fleet.failing]] = True
+        alive = np.setdiff1d(
+            np.flatnonzero(struck[self._array] & fleet.news.sampled), fleet.failing
+        )
+        alive = alive[~np.isnan(self._member_days[alive])]
+        np.add.at(self.survivors, self._array[alive], 1)
+        # These are yesterday's figures, and the failure came some time since.
+        np.add.at(self.survivor_days, self._array[alive], self._member_days[alive] + 0.5)
