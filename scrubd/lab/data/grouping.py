@@ -18,6 +18,8 @@ LARGEST_HOST = 4
 _MOST_SCANS = 8
 # Each open file buffers a row group.
 _OPEN_FILES, _OPEN_COLUMNS, _ROW_GROUP = 96, 2_400, 16_384
+# Rows that a thread sorts into groups at a time. DuckDB's default is four times as many.
+_BUFFERED_ROWS = 131_072
 
 
 def group_drives(drives: Sequence[Drive], max_rows: int) -> list[list[Drive]]:
@@ -66,6 +68,7 @@ def regroup(
     needed = {*KEY_COLUMNS, "failure", *columns}
     kept = [name for name in sql.column_types(db, relation) if name in needed]
     at_once = max(1, min(_OPEN_FILES, _OPEN_COLUMNS // len(kept)))
+    db.execute(f"SET partitioned_write_flush_threshold = {_BUFFERED_ROWS}")
     for start in track(range(0, len(groups), at_once), "Grouping by drive"):
         batch = list(enumerate(groups[start : start + at_once], start))
         serials = [drive.serial for _, group in batch for drive in group]

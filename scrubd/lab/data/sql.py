@@ -24,6 +24,8 @@ def connect(scratch: Path | None = None, threads: int = 1) -> Iterator[Connectio
         "memory_limit": f"{1024 + 256 * threads}MiB",
         "temp_directory": str(scratch / "spill") if scratch else "",
         "autoinstall_known_extensions": False,
+        # It would fill the memory limit with what the kernel caches anyway.
+        "enable_external_file_cache": False,
     }
     try:
         with duckdb.connect(config=settings) as db:
