@@ -117,3 +117,8 @@ def test_break_even_needs_points_on_both_sides():
     assert break_even([(0.8, 2), (0.4, 0.5), (1, 3)]) == pytest.approx(0.6)
     assert break_even([(0.5, 1.1), (1, 3)]) is None
     assert break_even([(0.5, 0.7), (0.6, 0.9)]) is None
+
+
+def test_disks_that_fail_on_the_same_day_are_not_each_others_survivors():
+    fleet = fleet_of(np.zeros((4, 40)), failures=[0, 1])
+    assert replayed(fleet, stump(), contender("fixed", 4))[0].figures.survivors == 2
