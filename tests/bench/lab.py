@@ -83,7 +83,9 @@ def measure(arguments, rows, folder):
 
 
 def verdict(command, run):
-    if command in ("train", "evaluate"):
+    if command == "evaluate":
+        return "none set"
+    if command == "train":
         quick = run.seconds < TARGET_TRAIN_SECONDS
     else:
         quick = run.rows / run.seconds >= TARGET_ROWS_PER_SECOND

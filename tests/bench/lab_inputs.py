@@ -35,12 +35,13 @@ def prepare(name, files, folder):
 
 
 def _parquet(name, files, folder):
-    query = _QUERIES[name]
-    paths = [folder / f"{name}-{n}.parquet" for n in range(len(files))] if query else files
+    paths = list(files)
     with sql.connect(folder, os.cpu_count()) as db:
-        for file, path in zip(files, paths, strict=True) if query else ():
-            db.execute(f"CREATE OR REPLACE VIEW original AS FROM {sql.read_parquet([file])}")
-            db.execute(f"COPY ({query}) TO {sql.text(path)}")
+        if query := _QUERIES[name]:
+            for number, file in enumerate(files):
+                paths[number] = folder / f"{name}-{number}.parquet"
+                db.execute(f"CREATE OR REPLACE VIEW original AS FROM {sql.read_parquet([file])}")
+                db.execute(f"COPY ({query}) TO {sql.text(paths[number])}")
         return paths, db.execute(f"SELECT count(*) FROM {sql.read_parquet(paths)}").fetchone()[0]
 
 

@@ -82,6 +82,7 @@ def list_drives(
         facts = bool(failed), bool(simulated), protocol, rotational, place
         drives.append(Drive(serial, model, rows, begin, end, *facts))
         repeats += n - rows
+    # Two stable sorts, since one by both would make a key for every drive.
     drives.sort(key=lambda drive: drive.serial)
     drives.sort(key=lambda drive: drive.host or "")
     return drives, repeats

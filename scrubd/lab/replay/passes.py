@@ -80,12 +80,9 @@ class ArrayPasses:
     def _meet_failures(self, fleet: Fleet) -> None:
         if not len(fleet.failing):
             return
-        struck = np.zeros(len(self.survivors), bool)
-        struck[self._array[fleet.failing]] = True
-        alive = np.setdiff1d(
-            np.flatnonzero(struck[self._array] & fleet.news.sampled), fleet.failing
-        )
-        alive = alive[~np.isnan(self._member_days[alive])]
+        struck = np.isin(self._array, self._array[fleet.failing])
+        alive = struck & fleet.news.sampled & ~np.isnan(self._member_days)
+        alive[fleet.failing] = False
         np.add.at(self.survivors, self._array[alive], 1)
         # These are yesterday's figures, and the failure came some time since.
         np.add.at(self.survivor_days, self._array[alive], self._member_days[alive] + 0.5)
